@@ -9,7 +9,7 @@ Array = NDArray[Any]
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 """2^64 over the golden ratio. Multiplying by it spreads a word's low bits over the high ones, and loses none."""
-_TABLE_ROWS = 8  # For each value: up to this size, counting in a table beats sorting.
+TABLE_ROWS = 8  # For each value: up to this size, counting in a table beats sorting.
 
 
 def extremes(whole_numbers: Array) -> tuple[int, int]:
@@ -136,7 +136,7 @@ def count_pairs(groups: Array, cells: Array) -> tuple[Array, Array, Array]:
     """The distinct (group, cell) pairs, sorted, and how often each occurs. Both are whole numbers from 0."""
     (group_names, groups), (cell_names, cells) = _renumber(groups), _renumber(cells)
     pairs = groups * len(cell_names) + cells
-    if len(group_names) * len(cell_names) <= _TABLE_ROWS * len(pairs):
+    if len(group_names) * len(cell_names) <= TABLE_ROWS * len(pairs):
         counts = np.bincount(pairs)
         pairs = (counts > 0).nonzero()[0]
         counts = counts[pairs]
@@ -151,7 +151,7 @@ def count_pairs(groups: Array, cells: Array) -> tuple[Array, Array, Array]:
 def _renumber(values: Array) -> tuple[Array, Array]:
     """The distinct values, sorted, and the place of each value among them."""
     least, greatest = extremes(values) if len(values) else (0, 0)
-    if not len(values) or greatest - least > _TABLE_ROWS * len(values):
+    if not len(values) or greatest - least > TABLE_ROWS * len(values):
         return np.unique(values, return_inverse=True)
     values = values - least
     found, places = _present(values, greatest - least), np.empty(greatest - least + 1, np.int64)

@@ -6,7 +6,17 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from operators.kernels.arrays import Array, count_pairs, distinct, ranges, ranks, run_starts, sort_order
+from operators.kernels.arrays import (
+    TABLE_ROWS,
+    Array,
+    count_pairs,
+    distinct,
+    extremes,
+    ranges,
+    ranks,
+    run_starts,
+    sort_order,
+)
 from operators.kernels.kernel import Kernel
 
 _PENDING_CELLS = 1 << 17  # About what stays in cache.
@@ -45,15 +55,15 @@ class Cells(Kernel):
 
     def add(self, groups: Array, cells: Array, values: Array | None = None) -> None:
         """Combine `values` into the cells; without `values`, add one to each."""
-        keys = groups << self._shift | cells
-        if values is not None:
-            keys, values = self._add_to_dense(keys, values.astype(self._values.dtype))
-            self._hold(*self._reduce(keys, values))  # Sorted now, while they are in cache.
-        else:
-            self._uncounted.append(keys)
-            self._uncounted_cells += len(keys) + 16
+        if values is None:
+            self._uncounted.append(groups << self._shift | cells)
+            self._uncounted_cells += len(groups) + 16
             if self._uncounted_cells > _PENDING_CELLS:
                 self._count()
+        elif combined := self._reduce_in_table(groups, cells, values := values.astype(self._values.dtype)):
+            self._add(*combined)
+        else:  # Sorted now, while they are in cache.
+            self._hold(*self._reduce(*self._add_to_dense(groups << self._shift | cells, values)))
 
     def sparse(self) -> tuple[Array, Array, Array]:
         """Groups, cells and values of the sparse groups' non-zero cells, sorted by group and cell."""
@@ -230,6 +240,20 @@ class Cells(Kernel):
         self._keys, self._values = keys, values
         if len(self._keys) >= self._dense_from:
             self._make_dense(np.flatnonzero(np.bincount(self._keys >> self._shift) >= self._dense_from))
+
+    def _reduce_in_table(self, groups: Array, cells: Array, values: Array) -> tuple[Array, Array] | None:
+        """`_reduce` with no sorting, if the groups are few and the cells lie close together."""
+        if not len(cells) or not isinstance(self.combine, np.ufunc):
+            return None
+        least, greatest = extremes(cells)
+        width = greatest - least + 1
+        if self.groups * width > TABLE_ROWS * len(cells):
+            return None
+        table = np.zeros(self.groups * width, values.dtype)
+        self.combine.at(table, groups * width + (cells - least), values)
+        places = (table != 0).nonzero()[0]
+        owners = places // width
+        return owners << self._shift | (places - owners * width + least), table[places]
 
     def _reduce(self, keys: Array, values: Array) -> tuple[Array, Array]:
         if not len(keys):

@@ -47,6 +47,18 @@ def test_cells_match_a_matrix_while_sparse_and_dense(combine, lowest):
     assert len(cells.dense()[0]) and len(cells.sparse()[0])
 
 
+@pytest.mark.parametrize("dense_from", [None, 2])
+def test_cells_that_lie_close_together_add_up_and_leave_no_zeros(dense_from):
+    rng = np.random.default_rng(0)
+    cells, model = grown(Cells(np.add, np.int64, 5000, dense_from), 9), np.zeros((9, 5000), np.int64)
+    for least in (4970, 0, 4960):
+        groups, places = rng.integers(1, 8, 400), least + rng.integers(30, size=400)
+        values = rng.choice([-1, 1, 2**55 + 1], 400)
+        cells.add(groups, places, values)
+        np.add.at(model, (groups, places), values)
+        assert np.array_equal(as_matrix(cells), model) and cells.entries()[2].all()
+
+
 @pytest.mark.parametrize("chosen", [[0], [3, 4, 5], [7, 8], [5, 4, 3], [3, 3, 4]])
 def test_cells_that_are_taken_share_nothing_with_their_source(chosen):
     model = np.triu(np.arange(1, 82).reshape(9, 9), 4)
