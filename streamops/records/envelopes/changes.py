@@ -16,9 +16,9 @@ import numpy as np
 from operators.inputs.paths import is_index
 from operators.kernels.arrays import Array
 from streamops.records.envelopes.connect_types import ConnectType, parsed_schema
-from streamops.records.envelopes.debezium_json import ROWS_TEXT, TEXT, at_path, from_texts, of_parts
+from streamops.records.envelopes.debezium_json import TEXT, at_path, from_texts, of_parts
 from streamops.records.envelopes.mongo import plain
-from streamops.records.envelopes.old_rows import Row, delete_shows_only_key, surely_whole, update_shows_only_key
+from streamops.records.envelopes.old_rows import Row, delete_shows_only_key, surely_filled, update_shows_only_key
 from streamops.records.envelopes.recognition import is_notice
 from streamops.records.formats.connect_json import NO_PAYLOAD, SCHEMA
 from streamops.records.formats.decoder import Decoder
@@ -77,7 +77,7 @@ class Changes:
         """`needed` are the columns that the pipeline reads."""
         self.rows, self.records, self._keys = rows, rows.record_of_each(), keys
         self.schemas, self._ops = rows.columns[SCHEMA], rows.columns["op"]
-        self.kinds = _kinds(self._ops)
+        self.kinds, self.typed = _kinds(self._ops), any(self.schemas)
         self._both: list[Any] = [None] * (2 * rows.size)
         self._both[::2], self._both[1::2] = rows.columns["before"], rows.columns["after"]
         self._present = _SIDES_OF_KIND.take(self.kinds, axis=0)
@@ -104,7 +104,7 @@ class Changes:
         return at_path(self.rows.columns[head], rest or VALUE)
 
     def of_source(self, rows: list[int], path: str) -> list[Any]:
-        if texts := self._texts(rows, TEXT):
+        if texts := self._texts(rows):
             return from_texts(texts, "source", path)
         return at_path([self.rows.columns["source"][row] for row in rows], path)
 
@@ -146,14 +146,14 @@ class Changes:
 
     def _whole(self, rows: list[int], side: str) -> list[Any]:
         """The `before` or `after` of some changes, with all its columns."""
-        if texts := self._texts(rows, ROWS_TEXT):
+        if texts := self._texts(rows):
             found = from_texts(texts, side)
             return list(map(_document, found)) if str in map(type, found) else found
         return [self._both[2 * row + (side == "after")] for row in rows]
 
-    def _texts(self, rows: list[int], path: str) -> list[bytes] | None:
+    def _texts(self, rows: list[int]) -> list[bytes] | None:
         """None if the changes were decoded whole."""
-        texts = self.rows.columns[path]
+        texts = self.rows.columns[TEXT]
         return [texts[row] for row in rows] if rows and type(texts[rows[0]]) is bytes else None
 
     def _check_updates(self, updates: Array, needed: set[str]) -> None:
@@ -163,16 +163,18 @@ class Changes:
             olds = (updates[sides.changes] & (sides.is_new == 0)).nonzero()[0].tolist()
             for column in doubtful:
                 suspects.update(old for old in olds if column[old] is None and column[old + 1] is not None)
-        rows = sides.changes[sorted(suspects)].tolist() if suspects else []
+        if not suspects:
+            return
+        rows = sides.changes[sorted(suspects)].tolist()
         for row, old, new in zip(rows, self._whole(rows, "before"), self._whole(rows, "after"), strict=True):
             if update_shows_only_key(old, new, partial(self._key, row)) and self._may_lack_columns(row):
                 self._set_old(row, None)
                 self.unfollowed(row, f"the update's old row {shown(old)} shows only its key; {_FULL}")
 
     def _check_deletes(self, rows: list[int], needed: set[str]) -> None:
-        olds, schemas = self._whole(rows, "before"), [self.schemas[row] for row in rows]
-        if not any(schemas) and surely_whole(olds, needed):
+        if not rows or self._surely_whole(rows, needed):
             return
+        olds, schemas = self._whole(rows, "before"), [self.schemas[row] for row in rows]
         keys = cache(lambda: dict(zip(rows, self._keys_of(rows), strict=True)))
         for row, old, schema in zip(rows, olds, schemas, strict=True):
             key_of = partial(lambda row: keys()[row], row)
@@ -180,6 +182,14 @@ class Changes:
                 reason = f"the delete's old row {shown(old)} has only its key, and nulls, zeros or defaults"
                 self.unfollowed(row, f"{reason}; {_FULL}")
                 self._set_old(row, {name: old[name] for name in key_of() or ["id"] if name in old})
+
+    def _surely_whole(self, deletes: list[int], needed: set[str]) -> bool:
+        texts = None if self.typed else self._texts(deletes)
+        if not (texts and surely_filled(texts)):
+            return False
+        doubtful = [name for name in needed if not self.sides.column(name)[1]]
+        olds = [self._both[2 * row] for row in deletes] if doubtful else []
+        return not any(None in of_parts(olds, name) for name in doubtful)
 
     def _may_lack_columns(self, row: int) -> bool:
         return self.of_source([row], "connector")[0] not in _ALWAYS_WHOLE
@@ -245,7 +255,8 @@ class SnapshotWatch:
     def check(self, changes: Changes) -> None:
         if changes.rows.batch.decoder.file and not self._seen_start and changes.kinds.any():
             self._start, self._seen_start = _place(changes, np.flatnonzero(changes.kinds).item(0)), True
-        rows = np.flatnonzero(changes.kinds == _SNAPSHOT).tolist()
+        if not (rows := (changes.kinds == _SNAPSHOT).nonzero()[0].tolist()):
+            return
         for row, mark in zip(rows, changes.of_source(rows, "snapshot"), strict=True):
             if mark == "incremental":
                 kind = "is from an incremental snapshot"

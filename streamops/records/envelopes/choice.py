@@ -5,7 +5,7 @@ from typing import Any
 
 from streamops.records.envelopes.connect import Connect
 from streamops.records.envelopes.debezium import Debezium
-from streamops.records.envelopes.debezium_json import ChangeDecoder
+from streamops.records.envelopes.debezium_json import ChangeDecoder, UnwrappingChanges
 from streamops.records.envelopes.mongo import Mongo
 from streamops.records.envelopes.otlp import Otlp
 from streamops.records.extras import needing
@@ -47,10 +47,10 @@ def value_decoder(
         decoder: Decoder = OtlpDecoder()
     elif source.envelope in _OF_CONNECT and (of_file or source.format == "json"):
         own = [path for path in paths if path != SCHEMA]
-        inner = (
-            ChangeDecoder(own, envelope.of_row, envelope.of_source) if type(envelope) is Debezium else JsonDecoder(own)
-        )
-        decoder = Unwrapping(inner)
+        if type(envelope) is Debezium:
+            decoder = UnwrappingChanges(ChangeDecoder(own, envelope.of_row, envelope.of_source))
+        else:
+            decoder = Unwrapping(JsonDecoder(own))
     else:
         decoder = of_file or choose_decoder(source.syntax, paths, registry, f"{source.topic}-value")
         return Unwrapping(decoder) if source.envelope in _OF_CONNECT else decoder

@@ -1,7 +1,6 @@
 """`envelope: debezium`: a change is up to two rows, the old with `$delta` -1 and then the new with +1."""
 
 from dataclasses import replace
-from functools import cache
 from itertools import repeat
 from typing import Any
 
@@ -12,7 +11,7 @@ from operators.kernels.arrays import Array
 from streamops.records.envelopes.changes import Changes, SnapshotWatch, row_type
 from streamops.records.envelopes.connect import Typed
 from streamops.records.envelopes.connect_types import Read, read_column, variable_decimal
-from streamops.records.envelopes.debezium_json import ROWS_TEXT, TEXT
+from streamops.records.envelopes.debezium_json import TEXT
 from streamops.records.envelopes.old_rows import Row
 from streamops.records.formats.connect_json import SCHEMA
 from streamops.records.formats.decoder import Columns, Decoder
@@ -33,16 +32,8 @@ class Debezium:
         self.of_source = list(paths_inside("$source", paths).values())
         self._names = {path.partition(".")[0] for path in self.of_row} - {VALUE}
         self._signed = DELTA in paths
-        own = [
-            "op",
-            "before",
-            "after",
-            "source",
-            SCHEMA,
-            TEXT,
-            ROWS_TEXT,
-            *(path[1:].partition(".")[0] for path in self._of_change),
-        ]
+        own = ["op", "before", "after", "source", SCHEMA, TEXT]
+        own += [path[1:].partition(".")[0] for path in self._of_change]
         self.needs = list(dict.fromkeys([*own, *self._beside, *self._key.needs]))
 
     def apply(self, rows: Rows) -> Rows:
@@ -55,7 +46,7 @@ class Debezium:
         if shared:
             counts = np.bincount(sides.changes, minlength=rows.size)
             made.columns = replace(rows, columns=shared, wholes=None).repeated(counts, list(shared)).columns
-        schemas = _picked(changes.schemas, sides.changes) if any(changes.schemas) else [None] * made.size
+        schemas = _picked(changes.schemas, sides.changes) if changes.typed else [None] * made.size
         made.columns |= self._row_columns(changes, schemas)
         if self._signed:
             made.columns[DELTA] = Packed(2 * sides.is_new - 1)
@@ -73,10 +64,10 @@ class Debezium:
         return _typed(rows, [schema for schema, *_ in wholes], VALUE)
 
     def _row_columns(self, changes: Changes, schemas: list[Any]) -> Columns:
-        columns, column_of, untyped = {}, cache(changes.row_column), not any(schemas)
+        columns = {}
         for path in self.of_row:
-            column = changes.sides.rows if path == VALUE else descend(column_of, path)
-            is_plain = untyped and path in self._names and changes.sides.column(path)[1]
+            column = changes.sides.rows if path == VALUE else descend(changes.row_column, path)
+            is_plain = not changes.typed and path in self._names and changes.sides.column(path)[1]
             columns[path] = column if is_plain else _typed(column, schemas, path)
         return columns
 

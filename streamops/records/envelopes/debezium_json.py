@@ -13,52 +13,79 @@ import msgspec
 
 from operators.inputs.paths import descend, step
 from streamops.records.envelopes.debezium_tails import tail_of
-from streamops.records.formats.decoder import Columns, Failures, decode_again
-from streamops.records.formats.json import JsonDecoder
+from streamops.records.formats.connect_json import SCHEMA, Unwrapping
+from streamops.records.formats.decoder import DECODING_ERRORS, Columns, Failures, Fields, decode_again
+from streamops.records.formats.json import JsonDecoder, without_prefixes
 from streamops.records.formats.selective import struct_column
 from streamops.records.paths import VALUE
 
-TEXT, ROWS_TEXT = "$change-text", "$change-rows"
-"""Paths of our own, for a change that was decoded only in part: its JSON, and JSON that has at least its rows."""
+TEXT = "$change-text"
+"""A path of our own. It gives the JSON of a change that was decoded only in part."""
 
 _FEW = 32
 """Changes, for which comparing tails costs more than it saves."""
+_NO_ROWS = b'{"before":null'
+_AFTER_HEAD = b"}\nnull "
+"""It closes a head. The `null` can follow only a whole value, so a broken head cannot run on into the next."""
 
 
 class ChangeDecoder(JsonDecoder):
     def __init__(self, paths: Sequence[str], row_paths: Sequence[str], source_paths: Sequence[str]) -> None:
         """`paths` are top-level keys. The others are what is read of every row, and of every `source`."""
         self._asked, row = paths, _part(row_paths)
-        left_out = [TEXT, ROWS_TEXT] if source_paths else [TEXT, ROWS_TEXT, "source"]
+        left_out = [TEXT] if source_paths else [TEXT, "source"]
         types = {"before": row, "after": row, "source": _part(source_paths)}
         super().__init__([path for path in paths if path not in left_out], types=types)
-        needs_tails = set(self.paths) != {"op", "before", "after"}
-        self._rows = None if needs_tails else JsonDecoder(["before", "after"], types=types)
+        self._needs_tails = set(self.paths) != {"op", "before", "after"}
+        head = msgspec.defstruct("Head", [("before", row), ("after", row, None)], forbid_unknown_fields=True, gc=False)
+        self._decode_lines = msgspec.json.Decoder(head | None).decode_lines
 
     def fields(self, values: list[Any]) -> tuple[Columns, Failures]:
-        tail = tail_of(next(filter(None, values[len(values) // 2 :]), b"")) if len(values) > _FEW else None
-        if not (self._rows and tail):
-            return self._with_tails(values)
-        changes = values if all(values) else [value or b"" for value in values]
-        heads, ops, odd = tail.cut(changes)
-        if 2 * len(odd) > len(values):
-            return self._with_tails(values)
+        return self.without_tails(values, self._with_tails)
+
+    def without_tails(self, values: list[Any], otherwise: Fields) -> tuple[Columns, Failures]:
+        """`otherwise` gets each value that is not just two rows and the usual tail."""
+        if self._needs_tails or len(values) <= _FEW:
+            return otherwise(values)
+        (sample,) = without_prefixes([next(filter(None, values[len(values) // 2 :]), b"")])
+        if not ((tail := tail_of(sample)) and self._heads([sample[: -tail.size]])):
+            return otherwise(values)
+        texts, ops, odd = tail.cut(without_prefixes(values))
         for row in odd:
-            heads[row] = b"{}"
-        columns, failures = self._rows.fields(heads)
-        columns = _with_texts(columns | {"op": ops}, values, heads)
-        return decode_again(self._with_tails, values, [*odd, *failures], columns)
+            texts[row] = _NO_ROWS
+        if 2 * len(odd) > len(values) or not (heads := self._heads(texts)):
+            return otherwise(values)
+        columns = {"before": [head.before for head in heads], "after": [head.after for head in heads], "op": ops}
+        return decode_again(otherwise, values, odd, _with_texts(columns, values))
 
     def exact(self) -> JsonDecoder:
         return JsonDecoder(self._asked, exact=True)
 
+    def _heads(self, texts: list[bytes]) -> list[Any] | None:
+        """All in one call. None if some text is not one head."""
+        try:
+            heads_and_nulls = self._decode_lines(_AFTER_HEAD.join([*texts, b""]))
+        except DECODING_ERRORS:
+            return None
+        return heads_and_nulls[::2] if len(heads_and_nulls) == 2 * len(texts) else None
+
     def _with_tails(self, values: list[Any]) -> tuple[Columns, Failures]:
         columns, failures = super().fields(values)
-        return _with_texts(columns, values, values.copy()), failures
+        return _with_texts(columns, values), failures
 
 
-def _with_texts(columns: Columns, texts: list[Any], row_texts: list[Any]) -> Columns:
-    return {TEXT: texts.copy(), ROWS_TEXT: row_texts, "source": [None] * len(texts)} | columns
+class UnwrappingChanges(Unwrapping):
+    """A change whose tail could be skipped has no wrapper, so only the others are searched for one."""
+
+    _inner: ChangeDecoder
+
+    def fields(self, values: list[Any]) -> tuple[Columns, Failures]:
+        return self._inner.without_tails(values, super().fields)
+
+
+def _with_texts(columns: Columns, texts: list[Any]) -> Columns:
+    nothing = [None] * len(texts)
+    return {TEXT: texts, "source": nothing, SCHEMA: nothing} | columns
 
 
 def of_parts(parts: list[Any], key: str) -> list[Any]:

@@ -7,7 +7,8 @@ not followed either, since subtracting made-up values would be wrong with no wor
 
 import re
 from collections.abc import Callable
-from itertools import chain, repeat
+from itertools import repeat
+from operator import itemgetter
 from typing import Any
 
 from streamops.records.envelopes.connect_types import ConnectType
@@ -24,17 +25,27 @@ _MADE_UP = {
 }
 _ZEROS = _MADE_UP | {"AA==", "{}", "00:00:00", "00:00:00Z", "1970-01-01", "1970-01-01Z", "P0Y0M0DT0H0M0S"}
 _ZEROS |= {"0", "00:00:00.000000Z", *(f"0.{'0' * digits}" for digits in range(1, 40))}
-_BLANKS = {None, 0, "", b"", *_ZEROS}
 _KEY_NAME = re.compile(r"(^|_)(id|key|no|nr|num|number|code|line|seq|pk)$|[a-z](Id|ID|Key|No)$|^ID$|_ID$")
 
+_AFTER_OLD_ROW = b'},"after":null,"source":'
+_ZERO_STARTS, _ANY_ZERO = "".join({zero[0] for zero in _ZEROS}), "|".join(map(re.escape, _ZEROS))
+_DOUBTFUL_VALUE = re.compile(
+    rf"""
+    : (?! [1-9t]                          # Most numbers, and true.
+        | "[^"{_ZERO_STARTS}]             # A text that starts as no zero does.
+        | (?<=[^:][{{]"before":) [{{]"    # The row itself. Any other object is doubtful.
+        | -? (?:0\.0{{0,20}})? [1-9]      # Negative and small numbers.
+        | " (?! (?:{_ANY_ZERO})? " )      # Any other text, unless it is a zero or empty.
+    ) (?<=["\s]:)                         # A colon that follows no key is part of a text.
+    """.encode(),
+    re.VERBOSE,
+)
 
-def surely_whole(olds: list[Row], needed: set[str]) -> bool:
-    """A quick look at some deleted rows that have no schema."""
-    try:
-        filled = all(olds) and _BLANKS.isdisjoint(chain.from_iterable(map(dict.values, olds)))
-    except TypeError:  # An array or an object.
-        return False
-    return filled and all(all(map(dict.__contains__, olds, repeat(name))) for name in needed)
+
+def surely_filled(deletes: list[bytes]) -> bool:
+    """A quick look at the JSON of some deletes: whether no column of their old rows is null, zero or empty."""
+    olds = b"\0".join([b"", *map(itemgetter(0), map(bytes.partition, deletes, repeat(_AFTER_OLD_ROW)))])
+    return not (b"\\u" in olds or _DOUBTFUL_VALUE.search(olds))
 
 
 def delete_shows_only_key(before: Row, needed: set[str], schema: ConnectType, key_of: KeyOf) -> bool:

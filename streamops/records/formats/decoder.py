@@ -12,6 +12,8 @@ from streamops.records.raw import Headers, RawRecords
 Columns = dict[str, list[Any]]
 Failures = dict[int, str]
 """Why each undecodable row could not be decoded."""
+Fields = Callable[[list[Any]], tuple[Columns, Failures]]
+"""As `Decoder.fields`."""
 
 DECODING_ERRORS = (ValueError, TypeError, OverflowError, RecursionError, msgspec.DecodeError)
 
@@ -97,14 +99,13 @@ def decode_each(
     return records
 
 
-def decode_again(
-    fields: Callable[[list[Any]], tuple[Columns, Failures]], values: list[Any], rows: list[int], columns: Columns
-) -> tuple[Columns, Failures]:
+def decode_again(fields: Fields, values: list[Any], rows: list[int], columns: Columns) -> tuple[Columns, Failures]:
     """`columns` from a short cut, with what `fields` makes of the `rows` for which it did not hold."""
     if not rows:
         return columns, {}
     rows = sorted(rows)
     found, failures = fields([values[row] for row in rows])
+    columns = {path: column.copy() for path, column in columns.items()}
     for path, column in columns.items():
         for row, value in zip(rows, found[path], strict=True):
             column[row] = value

@@ -33,12 +33,7 @@ class JsonDecoder(SelectiveDecoder):
         return JsonDecoder(self.paths, exact=True)
 
     def fields(self, values: list[Any]) -> tuple[Columns, Failures]:
-        if _has_prefix(next(filter(None, values), b"")):  # Or every record would take the lenient way.
-            values = [
-                v[PREFIX_BYTES:] if v and v[0] == 0 and v[PREFIX_BYTES : PREFIX_BYTES + 1] == b"{" else v
-                for v in values
-            ]
-        return super().fields(values)
+        return super().fields(without_prefixes(values))
 
     def lenient(self, value: bytes) -> Any:
         """NaN, 1e999 and a stray byte in a string are faults of one field, not of the record."""
@@ -65,6 +60,13 @@ class JsonDecoder(SelectiveDecoder):
         objects = sum(type(record) is dict and line[:1] == b"{" for record, line in zip(first, lines, strict=False))
         opens = lines[0].rstrip().endswith((b"[", b"{", b",", b":"))
         return lines if not failures or type(first[0]) in (dict, list) or (objects and not opens) else None
+
+
+def without_prefixes(values: list[Any]) -> list[Any]:
+    """If the first has a registry's prefix. Or every record would take the lenient way."""
+    if not _has_prefix(next(filter(None, values), b"")):
+        return values
+    return [v[PREFIX_BYTES:] if v and v[0] == 0 and v[PREFIX_BYTES : PREFIX_BYTES + 1] == b"{" else v for v in values]
 
 
 def _needed_inside(paths: Sequence[str], depth: int) -> dict[str, Any]:

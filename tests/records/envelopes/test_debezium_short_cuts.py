@@ -6,7 +6,9 @@ import random
 import pytest
 
 from streamops.records.envelopes import choice
+from streamops.records.envelopes.debezium_json import ChangeDecoder
 from streamops.records.envelopes.debezium_tails import tail_of
+from streamops.records.envelopes.old_rows import _ZEROS, surely_filled
 from streamops.records.formats.connect_json import Unwrapping
 from streamops.records.formats.json import JsonDecoder
 from tests.records.envelopes.reading import shaped
@@ -91,11 +93,69 @@ def outcome(values, paths):
 def test_the_short_cuts_change_nothing(oddness, wrapped, monkeypatch):
     streams = [Stream(seed, oddness, wrapped) for seed in range(10 * FUZZ)]
     cases = [([stream.value() for _ in range(150)], PATHS[n % len(PATHS)]) for n, stream in enumerate(streams)]
+    assert_same_without_short_cuts(cases, monkeypatch)
+
+
+def assert_same_without_short_cuts(cases, monkeypatch):
     quick = [outcome(*case) for case in cases]
     monkeypatch.setattr(choice, "ChangeDecoder", lambda paths, *_: JsonDecoder(paths))
+    monkeypatch.setattr(choice, "UnwrappingChanges", Unwrapping)
     monkeypatch.setattr(Unwrapping, "fields", Unwrapping._parsing_wrappers)
     for found, case in zip(quick, cases, strict=True):
         assert found == outcome(*case)
+
+
+TAIL = b',"source":{"connector":"postgresql"},"op":"%s"}'
+INSERTS = [b'{"before":null,"after":{"id":%d,"seats":2}' % number + TAIL % b"c" for number in range(1, 50)]
+
+
+def test_broken_heads_cannot_make_up_for_each_other(monkeypatch):
+    """The first two would join into one change, and the third is two."""
+    heads = [b'{"before":null,"after":{"seats":5', b',"before":null', b'{"before":null}{"before":null,"after":{}']
+    others = [b'{"before":null} null {"before":null', b"{", b"", b'{"payload":{"op":"t"},"before":null,"after":{}']
+    broken = [heads, heads[:2] + others[:1], *([head] for head in others)]
+    cases = [([head + TAIL % b"c" for head in some] + INSERTS, ["seats", "$delta"]) for some in broken]
+    assert outcome(*cases[0])[1][0] == ["2"] * len(INSERTS)
+    assert_same_without_short_cuts(cases, monkeypatch)
+
+
+BLANKS = [*map(compact, [None, False, "", [], {}, {"scale": 2, "value": "AA=="}, *sorted(_ZEROS)])]
+BLANKS += [b"0", b"-0", b"0.0", b"-0.000", b"0E5", b"0." + b"0" * 400 + b"1", b" 0", b'"\\u0030"', b'"0\\u002e0"']
+
+
+def delete(old):
+    return b'{"before":%s,"after":null' % old + TAIL % b"d"
+
+
+@pytest.mark.parametrize("key", [b'"seats"', b'"after"', b'"seats" '])
+def test_a_delete_with_only_its_key_is_found_among_whole_ones(key):
+    whole = [delete(b'{"id":7,%s:3}' % key)] * 40
+    for blank in BLANKS:
+        batch = shaped("debezium", [delete(b'{"id":7,%s:%s}' % (key, blank)), *whole], ["id", "$delta"]).batch
+        assert list(batch.unfollowed) == [0], blank
+
+
+def test_a_delete_that_lacks_a_needed_column_is_found_among_whole_ones():
+    deletes = [delete(b'{"id":7}'), *[delete(b'{"id":7,"seats":3}')] * 40]
+    assert list(shaped("debezium", deletes, ["seats", "$delta"]).batch.unfollowed) == [0]
+
+
+def test_usual_values_pass_the_quick_look():
+    values = ["-1", "0.05", "-0.5", "true", '"é"', '"007"', '"0.50"', '"AA"', '"http://a:0"', '"2026-01-01T00:00:00Z"']
+    assert surely_filled([delete(b'{"id":7,"x":%s}' % value.encode()) for value in values])
+
+
+@pytest.mark.parametrize("start", [b'{"x":{"a":1}', b'{"before":{"before":{"a":1}', b'{"x":[{"a":1}'])
+def test_the_quick_look_is_not_ended_by_another_object(start):
+    assert not surely_filled([start + b',"after":null,"source":'])
+
+
+@pytest.mark.parametrize("prefix", [b"", b"\0\0\0\0\1"])
+def test_only_odd_changes_are_decoded_whole(prefix):
+    decoder, others = ChangeDecoder(["op", "before", "after"], ["seats"], []), []
+    values = [prefix + change for change in INSERTS] + [None, b"{}"]
+    decoder.without_tails(values, lambda some: others.extend(some) or decoder.fields(some))
+    assert others == [None, b"{}"]
 
 
 def test_a_field_inside_an_unchanged_large_map_keeps_its_old_value():
