@@ -1,6 +1,7 @@
 """`envelope: debezium`: a change is up to two rows, the old with `$delta` -1 and then the new with +1."""
 
 from dataclasses import replace
+from functools import cache
 from itertools import repeat
 from typing import Any
 
@@ -64,9 +65,9 @@ class Debezium:
         return _typed(rows, [schema for schema, *_ in wholes], VALUE)
 
     def _row_columns(self, changes: Changes, schemas: list[Any]) -> Columns:
-        columns = {}
+        columns, column_of = {}, cache(changes.row_column)
         for path in self.of_row:
-            column = changes.sides.rows if path == VALUE else descend(changes.row_column, path)
+            column = changes.sides.rows if path == VALUE else descend(column_of, path)
             is_plain = not changes.typed and path in self._names and changes.sides.column(path)[1]
             columns[path] = column if is_plain else _typed(column, schemas, path)
         return columns

@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 
 from operators.inputs.paths import descend, step
-from streamops.records.envelopes.debezium_tails import tail_of
+from streamops.records.envelopes.debezium_tails import NO_ROWS, tail_of
 from streamops.records.formats.connect_json import SCHEMA, Unwrapping
 from streamops.records.formats.decoder import DECODING_ERRORS, Columns, Failures, Fields, decode_again
 from streamops.records.formats.json import JsonDecoder, without_prefixes
@@ -24,7 +24,6 @@ TEXT = "$change-text"
 
 _FEW = 32
 """Changes, for which comparing tails costs more than it saves."""
-_NO_ROWS = b'{"before":null'
 _AFTER_HEAD = b"}\nnull "
 """It closes a head. The `null` can follow only a whole value, so a broken head cannot run on into the next."""
 
@@ -52,7 +51,7 @@ class ChangeDecoder(JsonDecoder):
             return otherwise(values)
         texts, ops, odd = tail.cut(without_prefixes(values))
         for row in odd:
-            texts[row] = _NO_ROWS
+            texts[row] = NO_ROWS
         if 2 * len(odd) > len(values) or not (heads := self._heads(texts)):
             return otherwise(values)
         columns = {"before": [head.before for head in heads], "after": [head.after for head in heads], "op": ops}

@@ -18,6 +18,9 @@ import numpy as np
 
 from streamops.records.formats.decoder import DECODING_ERRORS
 
+NO_ROWS = b'{"before":null'
+"""The shortest head."""
+
 _START = b',"source":{'
 _OP = re.compile(rb'"op":"([a-z])"')
 _STRING_OR_FIRST_DIGIT = re.compile(rb'("(?:[^"\\]|\\.)*")|(?<![9.])9(?=9)')
@@ -37,13 +40,15 @@ class Tail:
         least[op], most[op] = b"az"
         self._least, self._most = (np.frombuffer(bound * _ABREAST, np.uint8) for bound in (least, most))
 
-    def cut(self, changes: list[Any]) -> tuple[list[bytes], list[str], list[int]]:
+    def cut(self, changes: list[Any]) -> tuple[list[bytes], list[Any], list[int]]:
         """Each change's head and op, and the places of those that do not end in such a tail."""
         size, odd = self.size, []
         try:
             heads = list(map(itemgetter(slice(-size)), changes))
-        except TypeError:  # A tombstone.
-            return self.cut([change or b"" for change in changes])
+        except TypeError:  # A tombstone follows each delete, unless the connector is told otherwise.
+            rowless = NO_ROWS + self._fitting
+            heads, ops, odd = self.cut([rowless if change is None else change for change in changes])
+            return heads, [change and op for change, op in zip(changes, ops, strict=True)], odd
         tails = [*map(itemgetter(slice(-size, None)), changes), *[self._fitting] * (-len(changes) % _ABREAST)]
         if len(joined := b"".join(tails)) < size * len(tails):
             joined = b"".join(map(bytes.rjust, tails, repeat(size)))

@@ -154,8 +154,8 @@ def test_the_quick_look_is_not_ended_by_another_object(start):
 def test_only_odd_changes_are_decoded_whole(prefix):
     decoder, others = ChangeDecoder(["op", "before", "after"], ["seats"], []), []
     values = [prefix + change for change in INSERTS] + [None, b"{}"]
-    decoder.without_tails(values, lambda some: others.extend(some) or decoder.fields(some))
-    assert others == [None, b"{}"]
+    columns, _ = decoder.without_tails(values, lambda some: others.extend(some) or decoder.fields(some))
+    assert others == [b"{}"] and all(column[-2] is None for column in columns.values())
 
 
 def test_a_field_inside_an_unchanged_large_map_keeps_its_old_value():
