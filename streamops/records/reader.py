@@ -21,7 +21,9 @@ from streamops.records.settings import ReadSettings
 from streamops.records.times import Time
 from streamops.records.times.column import TimeColumn, TimesOfFile
 
-_BATCH = 4000  # Each batch costs as much as some hundreds of records; a larger one outgrows the processor's cache.
+_BATCH_BYTES = 2 << 20  # A larger batch outgrows the processor's cache.
+_BYTES_BESIDE_VALUE = 600  # A record's message, and the objects that are decoded from it.
+_FEWEST_RECORDS = 1000  # Each batch costs as much as some hundreds of records.
 _OTLP_BATCH = 200  # A record holds up to hundreds of spans.
 
 
@@ -90,8 +92,6 @@ class SourceReader:
         self._time = TimeColumn(
             time, path, TimesOfFile(file.name, partial(self._from_start, file, path)) if file else None
         )
-        self.batch_records = _OTLP_BATCH if source.envelope == "otlp" else _BATCH
-        """How many records it reads best at a time."""
         self.absent = AbsentFields(source, plan.expected, self._keys, defer_warnings)
 
     def read(self, raw: RawRecords) -> "RecordBatch":
@@ -99,6 +99,12 @@ class SourceReader:
         rows = self._shaped(raw, self._decoding, self._plan)
         self.absent.watch(rows)
         return RecordBatch(rows, self)
+
+    def batch_records(self, record_bytes: int) -> int:
+        """How many records of about this size it reads best at a time."""
+        if self.source.envelope == "otlp":
+            return _OTLP_BATCH
+        return max(_BATCH_BYTES // (record_bytes + _BYTES_BESIDE_VALUE), _FEWEST_RECORDS)
 
     def _shaped(self, raw: RawRecords, decoding: Decoding, plan: Plan) -> Rows:
         rows = decoding.rows(raw, whole=WHOLE_ROW in self._paths or self.absent.watching)

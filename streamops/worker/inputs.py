@@ -22,6 +22,7 @@ from streamops.worker.damage import lost_checkpoints
 from streamops.worker.gaps import Gaps
 
 _LONG_PAUSE_SECONDS = 60.0
+_SIZED_EVERY = 199  # Records. A few tell the size of all.
 
 log = logging.getLogger("streamops")
 
@@ -48,7 +49,7 @@ class Inputs:
         self._admin, self._reader, self._clock = admin, reader, clock
         self._sources = {topic: [s.name for s in pipeline.sources.values() if s.topic == topic] for topic in topics}
         self._fields = {name: pipeline.reader(name) for name in pipeline.sources}
-        self.batch_records = max(reader.batch_records for reader in self._fields.values())
+        self._size_batches(record_bytes=0)
         self.notices = Notices(pipeline)
         self._gaps = Gaps(pipeline, admin)
         self._undecoded: Fetched | None = None
@@ -91,7 +92,7 @@ class Inputs:
 
     def read(self, timeout: float) -> int:
         """Sketch a batch, and return its size. After DecoderUnavailable, the next call tries the same batch."""
-        fetched = self._undecoded = self._undecoded or self._reader.read(timeout, self.batch_records)
+        fetched = self._undecoded = self._undecoded or self._reader.read(timeout, self._batch_records)
         decoded = [self._decode(*batch) for batch in by_topic(fetched.messages, list(self._topics)).items()]
         self._undecoded, now = None, self._clock.now()
         for fields, offsets in decoded:
@@ -177,8 +178,13 @@ class Inputs:
         """Each source's fields, and where the batch leaves each partition."""
         records = KafkaRecords(messages) if self._stop_at is None else before(messages, topic, self._stop_at)
         fields = {source: self._fields[source].read(records) for source in self._sources[topic]} if records else {}
+        if records and (some := list(filter(None, records.values[::_SIZED_EVERY]))):
+            self._size_batches(sum(map(len, some)) // len(some))
         whole = records if records and len(records.values) == len(messages) else KafkaRecords(messages)
         return fields, {(topic, number): offset for number, offset in whole.next_offsets().items()}
+
+    def _size_batches(self, record_bytes: int) -> None:
+        self._batch_records = max(reader.batch_records(record_bytes) for reader in self._fields.values())
 
     def _advance(self, partition: Partition, offset: int) -> None:
         cursor = self.cursors[partition]

@@ -1,9 +1,10 @@
-"""A batch of messages as runs of one partition."""
+"""A batch of messages: its size, and its runs of one partition."""
 
 import pytest
 
-from streamops.kafka.reader import KafkaRecords
+from streamops.kafka.reader import KafkaRecords, Reader
 from tests.simulation.kafka.consumer import Entry, Message
+from tests.simulation.test_operations import TOTAL, Day, file
 
 
 @pytest.mark.parametrize("other", [1, 255, 256, 70_000])
@@ -12,3 +13,19 @@ def test_runs_name_their_partitions_however_many_a_topic_has(other):
     records = KafkaRecords([Message(("t", p), Entry(n, None, b"", None, 0, None)) for n, p in enumerate(partitions)])
     assert records.runs == [(0, 0, 2), (other, 2, 3), (0, 3, 4), (other, 4, 6)]
     assert records.partitions.tolist() == partitions and records.next_offsets() == {0: 4, other: 6}
+
+
+@pytest.mark.parametrize(("padding", "records"), [(0, 3382), (1000, 1294), (5000, 1000)])
+def test_a_batch_of_larger_records_holds_fewer(padding, records, monkeypatch):
+    asked, read = [], Reader.read
+
+    def noting_inputs(reader, *arguments):
+        if ("a", 0) in reader.reading:
+            asked.append(arguments[1])
+        return read(reader, *arguments)
+
+    monkeypatch.setattr(Reader, "read", noting_inputs)
+    day = Day()
+    day.send([{"time": 1, "x": "x" * padding}] * 3)
+    day.run(file(total=TOTAL))
+    assert (asked[0], asked[-1]) == (3495, records)
