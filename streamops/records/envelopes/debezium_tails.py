@@ -42,7 +42,7 @@ class Tail:
 
     def cut(self, changes: list[Any]) -> tuple[list[bytes], list[Any], list[int]]:
         """Each change's head and op, and the places of those that do not end in such a tail."""
-        size, odd = self.size, []
+        size, odd = self.size, list[int]()
         try:
             heads = list(map(itemgetter(slice(-size)), changes))
         except TypeError:  # A tombstone follows each delete, unless the connector is told otherwise.
