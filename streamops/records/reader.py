@@ -21,8 +21,8 @@ from streamops.records.settings import ReadSettings
 from streamops.records.times import Time
 from streamops.records.times.column import TimeColumn, TimesOfFile
 
-_BATCH_BYTES = 2 << 20  # A larger batch outgrows the processor's cache.
-_BYTES_BESIDE_VALUE = 600  # A record's message, and the objects that are decoded from it.
+_BATCH_BYTES = 1 << 20  # A core's own cache. The next level is shared, in a cloud with other tenants.
+_BYTES_BESIDE_VALUE = 400  # A record's message, and the objects that are decoded from it.
 _FEWEST_RECORDS = 1000  # Each batch costs as much as some hundreds of records.
 _OTLP_BATCH = 200  # A record holds up to hundreds of spans.
 

@@ -15,7 +15,7 @@ def test_runs_name_their_partitions_however_many_a_topic_has(other):
     assert records.partitions.tolist() == partitions and records.next_offsets() == {0: 4, other: 6}
 
 
-@pytest.mark.parametrize(("padding", "records"), [(0, 3382), (1000, 1294), (5000, 1000)])
+@pytest.mark.parametrize(("padding", "records"), [(0, 2496), (300, 1456), (5000, 1000)])
 def test_a_batch_of_larger_records_holds_fewer(padding, records, monkeypatch):
     asked, read = [], Reader.read
 
@@ -28,4 +28,4 @@ def test_a_batch_of_larger_records_holds_fewer(padding, records, monkeypatch):
     day = Day()
     day.send([{"time": 1, "x": "x" * padding}] * 3)
     day.run(file(total=TOTAL))
-    assert (asked[0], asked[-1]) == (3495, records)
+    assert (asked[0], asked[-1]) == (2621, records)
