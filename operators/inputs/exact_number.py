@@ -21,6 +21,8 @@ class ExactNumber(Amount):
     def read(self, values: Values) -> Reading:
         reading = super().read(values)
         sizes = np.abs(reading.column)
+        if not len(sizes) or sizes.item(sizes.argmax()) < WHOLE_FLOATS:
+            return reading
         large = np.flatnonzero((sizes >= WHOLE_FLOATS) & (sizes <= self.limit)).tolist()
         exact = list(map(_integer_or_float, map(values.__getitem__, large)))
         if int in map(type, exact):

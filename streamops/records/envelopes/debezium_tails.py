@@ -42,13 +42,16 @@ class Tail:
 
     def cut(self, changes: list[Any]) -> tuple[list[bytes], list[Any], list[int]]:
         """Each change's head and op, and the places of those that do not end in such a tail."""
-        size, odd = self.size, list[int]()
         try:
-            heads = list(map(itemgetter(slice(-size)), changes))
+            ops, odd = self._ops_and_misfits(changes)  # First, so that the heads take the memory that it has warmed.
         except TypeError:  # A tombstone follows each delete, unless the connector is told otherwise.
             rowless = NO_ROWS + self._fitting
             heads, ops, odd = self.cut([rowless if change is None else change for change in changes])
             return heads, [change and op for change, op in zip(changes, ops, strict=True)], odd
+        return list(map(itemgetter(slice(-self.size)), changes)), ops, odd
+
+    def _ops_and_misfits(self, changes: list[bytes]) -> tuple[list[Any], list[int]]:
+        size, odd = self.size, list[int]()
         tails = [*map(itemgetter(slice(-size, None)), changes), *[self._fitting] * (-len(changes) % _ABREAST)]
         if len(joined := b"".join(tails)) < size * len(tails):
             joined = b"".join(map(bytes.rjust, tails, repeat(size)))
@@ -56,7 +59,7 @@ class Tail:
         if np.count_nonzero((np.minimum.reduce(found) < self._least) | (np.maximum.reduce(found) > self._most)):
             wrong = found - self._least > self._most - self._least
             odd = np.flatnonzero(wrong.reshape(-1, size).any(axis=1)).tolist()
-        return heads, list(joined[self._op : size * len(changes) : size].decode("latin-1")), odd
+        return list(joined[self._op : size * len(changes) : size].decode("latin-1")), odd
 
 
 def tail_of(change: bytes) -> Tail | None:

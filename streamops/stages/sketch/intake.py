@@ -54,6 +54,8 @@ class Faults:
             self.by_record.setdefault(record, dict.fromkeys(names, ("invalid", why)))
         self.incomplete: dict[str, str] = {}
         """Why each operator that follows a table has missed a change to it."""
+        if not (self.by_record or batch.unfollowed):
+            return
         for name in [operator.name for operator in operators if follows_table(operator, source)]:
             for record, why in batch.unfollowed.items():
                 self.note(record, name, ("invalid", why))
