@@ -23,7 +23,7 @@ class Number(Kind):
     def read(self, values: Values) -> Reading:
         reading = _read_alike(values) or _read_mixed(values)
         finite = np.isfinite(reading.column)
-        if not finite.all():
+        if np.count_nonzero(finite) < finite.size:
             reading.reject(~finite, "is not finite")
             reading.column = np.where(finite, reading.column, 0.0)
         return reading

@@ -44,9 +44,10 @@ def ranges(starts: Array, lengths: Array) -> Array:
 
 def run_starts(*sorted_columns: Array) -> Array:
     """Where each run of equal rows begins."""
-    changes = np.zeros(len(sorted_columns[0]), bool)
-    changes[:1] = True
-    for column in sorted_columns:
+    first, *others = sorted_columns
+    changes = np.empty(len(first), bool)
+    changes[:1], changes[1:] = True, first[1:] != first[:-1]
+    for column in others:
         changes[1:] |= column[1:] != column[:-1]
     return changes.nonzero()[0]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from operator import countOf
 from typing import Any
 
@@ -71,7 +72,7 @@ class TypedColumns:
         runs, records = self.rows.batch.raw.runs, self.rows.records
         if records is None:
             return runs
-        edges = np.searchsorted(records, [run[1:] for run in runs]).tolist()
+        edges = pairwise([0, *records.searchsorted([end for _, _, end in runs]).tolist()])
         return [(run[0], start, end) for run, (start, end) in zip(runs, edges, strict=True) if start < end]
 
     def _read(self, paths: list[str], kind: Kind) -> Reading:

@@ -17,6 +17,7 @@ class RawRecords(Protocol):
     values: list[Any]
     """Whatever the decoder takes; None is a tombstone."""
     runs: list[Run]
+    """In order, with no gaps."""
 
     @property
     def partitions(self) -> Array: ...

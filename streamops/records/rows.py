@@ -145,7 +145,7 @@ class Rows:
 
     def slices(self) -> Iterator["Rows"]:
         """Whole records, few enough that what their rows share can be copied. None is empty."""
-        if self.records is None or not (self.records[2:] == self.records[:-2]).any():  # No record has three rows.
+        if self.records is None or not np.count_nonzero(self.records[2:] == self.records[:-2]):  # None has three rows.
             yield from [self] if self.size else ()
             return
         firsts = run_starts(self.records)

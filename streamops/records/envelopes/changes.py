@@ -82,13 +82,11 @@ class Changes:
         self._both[::2], self._both[1::2] = rows.columns["before"], rows.columns["after"]
         self._present = _SIDES_OF_KIND.take(self.kinds, axis=0)
         self._sides: Sides | None = None
-        complete = self.kinds != _OTHER
-        if not self.sides.are_rows(needed):
-            complete &= self._find_rows()
-        for row in (~complete).nonzero()[0].tolist():
+        kinds = self.kinds if self.sides.are_rows(needed) else np.where(self._find_rows(), self.kinds, _OTHER)
+        for row in (kinds == _OTHER).nonzero()[0].tolist():
             self._explain(row)
-        self._check_updates((self.kinds == _UPDATE) & complete, needed)
-        self._check_deletes(((self.kinds == _DELETE) & complete).nonzero()[0].tolist(), needed)
+        self._check_updates(kinds, needed)
+        self._check_deletes((kinds == _DELETE).nonzero()[0].tolist(), needed)
         if len(self.sides.rows) > MAX_ROWS:
             self._present[rows.within_limit(self._present.sum(axis=1), "envelope debezium") == 0] = False
             self._sides = None
@@ -156,11 +154,11 @@ class Changes:
         texts = self.rows.columns[TEXT]
         return [texts[row] for row in rows] if rows and type(texts[rows[0]]) is bytes else None
 
-    def _check_updates(self, updates: Array, needed: set[str]) -> None:
+    def _check_updates(self, kinds: Array, needed: set[str]) -> None:
         """Only one that fills in a needed column could be followed wrongly."""
         sides, suspects = self.sides, set[int]()
         if doubtful := [column for column, is_plain in map(sides.column, needed) if not is_plain]:
-            olds = (updates[sides.changes] & (sides.is_new == 0)).nonzero()[0].tolist()
+            olds = ((kinds[sides.changes] == _UPDATE) & (sides.is_new == 0)).nonzero()[0].tolist()
             for column in doubtful:
                 suspects.update(old for old in olds if column[old] is None and column[old + 1] is not None)
         if not suspects:

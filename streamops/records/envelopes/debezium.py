@@ -65,11 +65,14 @@ class Debezium:
         return _typed(rows, [schema for schema, *_ in wholes], VALUE)
 
     def _row_columns(self, changes: Changes, schemas: list[Any]) -> Columns:
-        columns, column_of = {}, cache(changes.row_column)
-        for path in self.of_row:
-            column = changes.sides.rows if path == VALUE else descend(column_of, path)
-            is_plain = not changes.typed and path in self._names and changes.sides.column(path)[1]
-            columns[path] = column if is_plain else _typed(column, schemas, path)
+        """A plain column with no schema is ready as it is."""
+        untyped = {} if changes.typed else {name: changes.sides.column(name) for name in self._names}
+        columns = {name: column for name, (column, is_plain) in untyped.items() if is_plain and name in self.of_row}
+        if others := [path for path in self.of_row if path not in columns]:
+            column_of = cache(changes.row_column)
+            for path in others:
+                column = changes.sides.rows if path == VALUE else descend(column_of, path)
+                columns[path] = _typed(column, schemas, path)
         return columns
 
 
