@@ -24,7 +24,7 @@ from streamops.records.times.column import TimeColumn, TimesOfFile
 _BATCH_BYTES = 1 << 20  # A core's own cache. The next level is shared, in a cloud with other tenants.
 _BYTES_BESIDE_VALUE = 400  # A record's message, and the objects that are decoded from it.
 _FEWEST_RECORDS = 1000  # Each batch costs as much as some hundreds of records.
-_OTLP_BATCH = 200  # A record holds up to hundreds of spans.
+_FEWEST_OF_MANY_ROWS = 200  # Such as OTLP's records, which hold up to hundreds of spans.
 
 
 class Plan:
@@ -103,8 +103,13 @@ class SourceReader:
     def batch_records(self, record_bytes: int) -> int:
         """How many records of about this size it reads best at a time."""
         if self.source.envelope == "otlp":
-            return _OTLP_BATCH
-        return max(_BATCH_BYTES // (record_bytes + _BYTES_BESIDE_VALUE), _FEWEST_RECORDS)
+            return _FEWEST_OF_MANY_ROWS
+        records = _BATCH_BYTES // (record_bytes + _BYTES_BESIDE_VALUE)
+        if self._plan.computing:  # Calls to Polars raise the fixed cost of a batch.
+            records *= 2
+        if self.source.each:  # Each entry of an array becomes objects of its own.
+            return max(records // 2, _FEWEST_OF_MANY_ROWS)
+        return max(records, _FEWEST_RECORDS)
 
     def _shaped(self, raw: RawRecords, decoding: Decoding, plan: Plan) -> Rows:
         rows = decoding.rows(raw, whole=WHOLE_ROW in self._paths or self.absent.watching)

@@ -92,7 +92,7 @@ class Inputs:
 
     def read(self, timeout: float) -> int:
         """Sketch a batch, and return its size. After DecoderUnavailable, the next call tries the same batch."""
-        fetched = self._undecoded = self._undecoded or self._reader.read(timeout, self._batch_records)
+        fetched = self._undecoded = self._undecoded or self._reader.read(timeout, self.batch_records)
         decoded = [self._decode(*batch) for batch in by_topic(fetched.messages, list(self._topics)).items()]
         self._undecoded, now = None, self._clock.now()
         for fields, offsets in decoded:
@@ -184,7 +184,7 @@ class Inputs:
         return fields, {(topic, number): offset for number, offset in whole.next_offsets().items()}
 
     def _size_batches(self, record_bytes: int) -> None:
-        self._batch_records = max(reader.batch_records(record_bytes) for reader in self._fields.values())
+        self.batch_records = max(reader.batch_records(record_bytes) for reader in self._fields.values())
 
     def _advance(self, partition: Partition, offset: int) -> None:
         cursor = self.cursors[partition]

@@ -226,7 +226,7 @@ class Session:
         """Says whether it ran dry."""
         until, count = min(self._clock.elapsed() + _POLL_SECONDS, self._next_commit), BATCH_RECORDS
         wait = self._poll_timeout()
-        while count >= BATCH_RECORDS // 2 and not self.inputs.stage.full:
+        while count >= min(BATCH_RECORDS, self.inputs.batch_records) // 2 and not self.inputs.stage.full:
             count, wait = self.inputs.read(wait), _SHORT_POLL_SECONDS
             if self._clock.elapsed() >= until:
                 break

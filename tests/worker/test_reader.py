@@ -15,8 +15,18 @@ def test_runs_name_their_partitions_however_many_a_topic_has(other):
     assert records.partitions.tolist() == partitions and records.next_offsets() == {0: 4, other: 6}
 
 
-@pytest.mark.parametrize(("padding", "records"), [(0, 2496), (300, 1456), (5000, 1000)])
-def test_a_batch_of_larger_records_holds_fewer(padding, records, monkeypatch):
+@pytest.mark.parametrize(
+    ("source", "padding", "first", "later"),
+    [
+        ({}, 0, 2621, 2496),
+        ({}, 300, 2621, 1456),
+        ({}, 5000, 2621, 1000),
+        ({"fields": {"y": "upper(x)"}}, 300, 5242, 2912),
+        ({"each": "x"}, 300, 1310, 728),
+        ({"each": "x"}, 5000, 1310, 200),
+    ],
+)
+def test_a_batch_is_sized_by_its_records_and_its_steps(source, padding, first, later, monkeypatch):
     asked, read = [], Reader.read
 
     def noting_inputs(reader, *arguments):
@@ -27,5 +37,5 @@ def test_a_batch_of_larger_records_holds_fewer(padding, records, monkeypatch):
     monkeypatch.setattr(Reader, "read", noting_inputs)
     day = Day()
     day.send([{"time": 1, "x": "x" * padding}] * 3)
-    day.run(file(total=TOTAL))
-    assert (asked[0], asked[-1]) == (2621, records)
+    day.run(file(source, total=TOTAL | {"group_by": ["y"]}))
+    assert (asked[0], asked[-1]) == (first, later)
