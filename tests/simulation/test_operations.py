@@ -8,6 +8,7 @@ import pytest
 
 from streamops.errors import Failure
 from streamops.kafka.admin import Admin
+from streamops.kafka.reader import Reader
 from streamops.kafka.transactions import Outbox
 from streamops.monitoring.status import Status
 from streamops.pipeline.load import parse_pipeline
@@ -132,7 +133,8 @@ def test_a_partition_of_heartbeats_holds_no_window_open(day):
 
 def test_a_backfill_beside_a_partition_that_was_never_written_opens_few_windows(day, monkeypatch):
     monkeypatch.setattr("streamops.stages.sketch.event_time._CROWDED_BYTES", 0)
-    monkeypatch.setattr("streamops.records.reader.SourceReader.batch_records", lambda *_: 20)
+    read = Reader.read
+    monkeypatch.setattr(Reader, "read", lambda reader, timeout, *_: read(reader, timeout, 20))
     day.send(({"time": EPOCH - 60_000 * n} for n in range(500, 0, -1)), partitions=[0])
     day.start(file(views=MINUTES))
     day.wait(25)
