@@ -25,6 +25,7 @@ _BATCH_BYTES = 1 << 20  # A core's own cache. The next level is shared, in a clo
 _BYTES_BESIDE_VALUE = 400  # A record's message, and the objects that are decoded from it.
 _FEWEST_RECORDS = 1000  # Each batch costs as much as some hundreds of records.
 _FEWEST_OF_MANY_ROWS = 200  # Such as OTLP's records, which hold up to hundreds of spans.
+_COMPUTING_RECORDS = 4000  # Each call to Polars costs more than the cache saves.
 
 
 class Plan:
@@ -104,9 +105,9 @@ class SourceReader:
         """How many records of about this size it reads best at a time."""
         if self.source.envelope == "otlp":
             return _FEWEST_OF_MANY_ROWS
+        if self._plan.computing:
+            return _COMPUTING_RECORDS
         records = _BATCH_BYTES // (record_bytes + _BYTES_BESIDE_VALUE)
-        if self._plan.computing:  # Calls to Polars raise the fixed cost of a batch.
-            records *= 2
         if self.source.each:  # Each entry of an array becomes objects of its own.
             return max(records // 2, _FEWEST_OF_MANY_ROWS)
         return max(records, _FEWEST_RECORDS)

@@ -21,7 +21,7 @@ def test_runs_name_their_partitions_however_many_a_topic_has(other):
         ({}, 0, 2621, 2496),
         ({}, 300, 2621, 1456),
         ({}, 5000, 2621, 1000),
-        ({"fields": {"y": "upper(x)"}}, 300, 5242, 2912),
+        ({"fields": {"y": "upper(x)"}}, 300, 4000, 4000),
         ({"each": "x"}, 300, 1310, 728),
         ({"each": "x"}, 5000, 1310, 200),
     ],
