@@ -21,7 +21,7 @@ class Delta(Number):
     """Up to 2^53 whole numbers survive a float, so JSON producers agree on them."""
 
     def read(self, values: Values) -> Reading:
-        if isinstance(values, np.ndarray) and values.dtype == np.int64 and _within(values, 2**self.bits - 1):
+        if isinstance(values, np.ndarray) and values.dtype == np.int64 and within(values, 2**self.bits - 1):
             return Reading(values)
         reading = super().read(values)
         too_large = np.abs(reading.column) >= 2**self.bits
@@ -43,7 +43,7 @@ class Amount(Number):
 
     def read(self, values: Values) -> Reading:
         reading = super().read(values)
-        if not _within(reading.column, self.limit):
+        if not within(reading.column, self.limit):
             reading.reject(np.abs(reading.column) > self.limit, f"is too large: the limit is {self.limit:g}")
         return reading
 
@@ -58,5 +58,5 @@ class Weight(Amount):
         return reading
 
 
-def _within(column: Array, limit: float) -> bool:
+def within(column: Array, limit: float) -> bool:
     return not len(column) or max(map(abs, extremes(column))) <= limit

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from operators.inputs.delta import Amount
+from operators.inputs.delta import Amount, within
 from operators.inputs.kind import Reading, Values
 from operators.kernels.arrays import Array
 
@@ -20,9 +20,9 @@ class ExactNumber(Amount):
 
     def read(self, values: Values) -> Reading:
         reading = super().read(values)
-        sizes = np.abs(reading.column)
-        if not len(sizes) or sizes.item(sizes.argmax()) < WHOLE_FLOATS:
+        if within(reading.column, WHOLE_FLOATS - 1):
             return reading
+        sizes = np.abs(reading.column)
         large = np.flatnonzero((sizes >= WHOLE_FLOATS) & (sizes <= self.limit)).tolist()
         exact = list(map(_integer_or_float, map(values.__getitem__, large)))
         if int in map(type, exact):
