@@ -60,7 +60,9 @@ class Cells(Kernel):
             self._uncounted_cells += len(groups) + 16
             if self._uncounted_cells > _PENDING_CELLS:
                 self._count()
-        elif combined := self._reduce_in_table(groups, cells, values := values.astype(self._values.dtype)):
+            return
+        values = values.astype(self._values.dtype)
+        if combined := self._reduce_in_table(groups, cells, values):
             self._add(*combined)
         else:  # Sorted now, while they are in cache.
             self._hold(*self._reduce(*self._add_to_dense(groups << self._shift | cells, values)))
